@@ -88,22 +88,31 @@ def _unpack_frame(frame: Any, weights: Any) -> Unpacked:
         for j, numbers, values in zip(used, columns, estimates.T, strict=True):
             column, gaps = frame.iloc[:, j].array.copy(), np.isnan(numbers)
             if gaps.any():
-                fills = _castable(
-                    values[gaps], np.dtype(getattr(column.dtype, "numpy_dtype", float))
-                )
-                in_decimals = isinstance(
-                    column[gaps.argmin()], Decimal
-                )  # they do not add to floats
-                column[gaps] = [Decimal(f"{v:.12g}") for v in fills] if in_decimals else fills
+                column[gaps] = _like_column(values[gaps], column.dtype, column[gaps.argmin()])
                 filled.isetitem(j, column)
         return filled
 
     return Unpacked(_frame_entries(frame, used, columns, weights), refill)
 
 
+def _like_column(estimates: np.ndarray, dtype: Any, example: Any) -> Any:
+    if dtype.type is Decimal:
+        return _fixed_point(estimates, dtype.pyarrow_dtype)
+    if isinstance(example, Decimal):  # they do not add to floats
+        return [Decimal(f"{v:.12g}") for v in estimates]
+    return _castable(estimates, np.dtype(getattr(dtype, "numpy_dtype", float)))
+
+
+def _fixed_point(estimates: np.ndarray, dtype: Any) -> list[Decimal]:
+    """The nearest values that a decimal type of Arrow or polars can hold."""
+    most = 10**dtype.precision - 1
+    units = (round(v * 10**dtype.scale) for v in estimates.tolist())
+    return [Decimal(f"{min(max(n, -most), most)}e{-dtype.scale}") for n in units]
+
+
 def _holds_numbers(column: Any) -> bool:
     if column.dtype != object:
-        return bool(column.dtype.kind in "iuf")
+        return bool(column.dtype.kind in "iuf" or column.dtype.type is Decimal)
     types = set(map(type, column.dropna()))
     return bool(types) and bool not in types and all(issubclass(t, Real | Decimal) for t in types)
 
@@ -116,7 +125,10 @@ def _unpack_polars(frame: Any, weights: Any) -> Unpacked:
         filled, series = frame.clone(), sys.modules["polars"].Series
         for j, numbers, values in zip(used, columns, estimates.T, strict=True):
             old = frame[:, j]
-            new = series(old.name, _castable(values, old.drop_nulls().to_numpy().dtype))
+            if old.dtype.is_decimal():
+                new = series(old.name, _fixed_point(values, old.dtype), old.dtype)
+            else:
+                new = series(old.name, _castable(values, old.drop_nulls().to_numpy().dtype))
             filled.replace_column(j, new.cast(old.dtype).zip_with(series(np.isnan(numbers)), old))
         return filled
 

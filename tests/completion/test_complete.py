@@ -3,6 +3,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import torch
 from scipy import sparse
@@ -208,6 +209,20 @@ def test_a_polars_frame_keeps_its_types_and_other_columns():
     assert filled["code"].equals(frame["code"])
     assert error(filled.drop("code").cast(pl.Float64).to_numpy(), 1000 * truth) < 1e-2
     assert frame["a"].has_nulls()
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+@pytest.mark.parametrize(("digits", "last"), [(6, "10.50"), (3, "9.99")])
+def test_a_fixed_point_column_is_filled_within_its_digits(library, digits, last):
+    prices = [Decimal(n) / 2 for n in range(1, 20)]
+    columns = {f"times {k}": [k * n for n in [*range(1, 20), 21]] for k in (1.0, 2.0, 3.0)}
+    table = pa.table(columns | {"price": pa.array([*prices, None], pa.decimal128(digits, 2))})
+    frame = (
+        pl.DataFrame(table) if library == "polars" else table.to_pandas(types_mapper=pd.ArrowDtype)
+    )
+    filled = rgp.complete(frame, rank=1).filled
+    assert list(filled.dtypes) == list(frame.dtypes)
+    assert filled["price"].to_list() == [*prices, Decimal(last)]
 
 
 def test_decimals_and_pandas_gaps_are_read_from_objects():
