@@ -53,10 +53,11 @@ class Panel(NamedTuple):
             left, right = f"{-a + b / 2:.0f} {b + a / 2:.0f}", f"{-a - b / 2:.0f} {b - a / 2:.0f}"
             barbs = f"M{pixels[-1]}l{left}M{pixels[-1]}l{right}"
             parts.append(f"<path d='{barbs}' stroke-width='3'/>")
-        if shape.label:
+        if shape.label:  # its white outline keeps it legible where a line crosses it
             x, y = scaled[-1].tolist()
             parts.append(
-                f"<text x='{x + 12:.0f}' y='{_PIXELS - y - 12:.0f}' font-size='26' stroke='none'"
+                f"<text x='{x + 12:.0f}' y='{_PIXELS - y - 12:.0f}' font-size='26'"
+                " stroke='white' stroke-width='7' paint-order='stroke'"
                 f" fill='{shape.color}'>{html.escape(shape.label)}</text>"
             )
         return f"<g stroke='{shape.color}'>{''.join(parts)}</g>"
