@@ -3,6 +3,7 @@
 import inspect
 import io
 import math
+import pkgutil
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -48,8 +49,12 @@ def table(
 
 
 def source(*objects: Any) -> None:
-    """Show the installed source of functions or classes, so that a listing cannot go stale."""
-    for item in objects:
+    """Show the installed source of functions or classes, so that a listing cannot go stale.
+
+    A private one is given by its dotted name, since a chapter should not import it.
+    """
+    for given in objects:
+        item = pkgutil.resolve_name(given) if isinstance(given, str) else given
         file = item.__module__.replace(".", "/") + ".py"
         code = f"# {file}\n{textwrap.dedent(inspect.getsource(item))}"
         display({"text/markdown": f"````python\n{code}````", "text/plain": file}, raw=True)
