@@ -12,6 +12,8 @@ from scipy import sparse
 
 from rgpbook.completion.entries import Entries
 
+_POLARS_DIGITS = 38  # the most that a decimal holds, where polars 1 leaves its precision unset
+
 
 class Unpacked(NamedTuple):
     """``refill`` takes estimates of all entries, and returns a copy of the input without gaps."""
@@ -105,7 +107,7 @@ def _like_column(estimates: np.ndarray, dtype: Any, example: Any) -> Any:
 
 def _fixed_point(estimates: np.ndarray, dtype: Any) -> list[Decimal]:
     """The nearest values that a decimal type of Arrow or polars can hold."""
-    most = 10**dtype.precision - 1
+    most = 10 ** (dtype.precision or _POLARS_DIGITS) - 1
     units = (round(v * 10**dtype.scale) for v in estimates.tolist())
     return [Decimal(f"{min(max(n, -most), most)}e{-dtype.scale}") for n in units]
 
