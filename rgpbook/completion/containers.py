@@ -126,12 +126,16 @@ def _unpack_polars(frame: Any, weights: Any) -> Unpacked:
     def refill(estimates: np.ndarray) -> Any:
         filled, series = frame.clone(), sys.modules["polars"].Series
         for j, numbers, values in zip(used, columns, estimates.T, strict=True):
-            old = frame[:, j]
+            old, gaps = frame[:, j], np.isnan(numbers)
+            if not gaps.any():
+                continue
             if old.dtype.is_decimal():
-                new = series(old.name, _fixed_point(values, old.dtype), old.dtype)
+                new = series(old.name, _fixed_point(values[gaps], old.dtype), old.dtype)
             else:
-                new = series(old.name, _castable(values, old.drop_nulls().to_numpy().dtype))
-            filled.replace_column(j, new.cast(old.dtype).zip_with(series(np.isnan(numbers)), old))
+                new = series(old.name, _castable(values[gaps], old.drop_nulls().to_numpy().dtype))
+            # Each estimate goes to its gap by gather, since polars 1 cannot scatter decimals.
+            new = new.cast(old.dtype).gather((gaps.cumsum() - 1).clip(0))
+            filled.replace_column(j, new.zip_with(series(gaps), old))
         return filled
 
     return Unpacked(_frame_entries(frame, used, columns, weights), refill)

@@ -1,4 +1,5 @@
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from sklearn.datasets import load_digits, load_wine
 from sklearn.impute import KNNImputer
 
 import rgpbook as rgp
-from rgpbook.completion.containers import unpack
+from rgpbook.completion.containers import _fixed_point, unpack
 from rgpbook.completion.units import Summary
 
 
@@ -223,6 +224,12 @@ def test_a_fixed_point_column_is_filled_within_its_digits(library, digits, last)
     filled = rgp.complete(frame, rank=1).filled
     assert list(filled.dtypes) == list(frame.dtypes)
     assert filled["price"].to_list() == [*prices, Decimal(last)]
+
+
+def test_a_decimal_type_of_polars_1_may_leave_its_precision_unset():
+    ordinary, huge = _fixed_point(np.array([1.234, 1e50]), SimpleNamespace(precision=None, scale=2))
+    assert ordinary == Decimal("1.23")
+    assert huge == Decimal("9" * 36 + ".99")
 
 
 def test_decimals_and_pandas_gaps_are_read_from_objects():
