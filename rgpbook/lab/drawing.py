@@ -118,7 +118,7 @@ def globe(ax: Axes) -> None:
 def slack(inequalities: Mapping[str, Mapping[str, Any]], xlabel: str = "test case") -> None:
     """For each title, the two sides of an inequality by name, the smaller first."""
     count = len(inequalities)
-    axes = plt.subplots(1, count, figsize=(min(5.5 * count, 8), 3.1), squeeze=False)[1][0]
+    axes = plt.subplots(1, count, figsize=(6, 2.9), squeeze=False)[1][0]
     for ax, (title, sides) in zip(axes, inequalities.items(), strict=True):
         small_name, large_name = sides
         small, large = (np.asarray(side, float) for side in sides.values())
