@@ -50,11 +50,21 @@ def test_each_qr_best_cell_of_table_1(records):
     assert [rmse[key] for key in keys] == pytest.approx(list(cells.best_rmse), abs=0.004)
 
 
-def test_every_complete_sampled_qr_row(records):
-    rows = comparison(our_tables(records))
-    rows = rows.query("split == 'sampled' and retraction == 'qr' and runs == 27")
-    assert rows.mean_rmse_difference.abs().max() <= 0.001
-    assert rows.best_rmse_difference.abs().max() <= 0.005
+def test_every_entry_rests_on_a_whole_grid(records):
+    tables = our_tables(records)
+    assert list(comparison(tables).runs) == [27] * 432
+    assert set(table_7(tables).pairs) == {144}
+
+
+@pytest.mark.parametrize(("split", "entries"), [("sampled", 162), ("full", 54)])
+def test_every_qr_entry_is_near_the_printed_one(records, split, entries):
+    rows = comparison(our_tables(records)).query("split == @split and retraction == 'qr'")
+    assert (rows.mean_rmse_difference.abs() <= 0.001).sum() == entries
+    assert (rows.best_rmse_difference.abs() <= 0.005).sum() == entries
+
+
+def test_the_qr_counts_of_checks_where_no_printed_run_failed(records):
+    rows = comparison(our_tables(records)).query("split == 'sampled' and retraction == 'qr'")
     assert rows[rows.failures_printed == 0].mean_checks_difference.abs().max() <= 1
 
 
