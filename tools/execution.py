@@ -47,17 +47,25 @@ def inputs_digest(root: Path = ROOT) -> str:
 
 
 def fill_cache(folder: Path, report: Callable[[str], None]) -> None:
-    """Execute every chapter that has no current entry in the cache."""
-    stamp, digest = folder / "inputs", inputs_digest()
+    """Execute every chapter that has no current entry in the cache.
+
+    A chapter whose name does not match the pattern ``RGPBOOK_EXECUTE`` keeps its stored outputs.
+    """
+    pattern = os.environ.get("RGPBOOK_EXECUTE") or "*"
+    stamp, digest = folder / "inputs", f"{inputs_digest()} {pattern}"
     if not stamp.exists() or stamp.read_text() != digest:
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         stamp.write_text(digest)
     cache = get_cache(folder)
     stale = [page for page in notebooks() if not _is_cached(cache, read(page))]
+    chosen = [page for page in stale if page.match(pattern)]
+    for page in set(stale) - set(chosen):
+        stored = CacheBundleIn(read(page), str(page))
+        cache.cache_notebook_bundle(stored, check_validity=False, overwrite=True)
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_KERNELS))
     try:
-        for bundle in pool.map(_executed, stale):
+        for bundle in pool.map(_executed, chosen):
             cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
             report(f"executed {Path(bundle.uri).name} in {bundle.data['execution_seconds']:.0f} s")
     finally:

@@ -73,6 +73,7 @@ def test_a_build_executes_what_changed_and_everything_after_a_change_of_inputs(
     tmp_path, monkeypatch
 ):
     cells, digest = {tmp_path / "a.ipynb": "1", tmp_path / "b.ipynb": "2"}, ["first"]
+    monkeypatch.delenv("RGPBOOK_EXECUTE", raising=False)
     monkeypatch.setattr(execution, "notebooks", lambda: list(cells))
     monkeypatch.setattr(execution, "inputs_digest", lambda: digest[0])
     monkeypatch.setattr(execution, "read", lambda p: new_notebook(cells=[new_code_cell(cells[p])]))
@@ -87,6 +88,10 @@ def test_a_build_executes_what_changed_and_everything_after_a_change_of_inputs(
     assert executed() == ["b.ipynb"]
     digest[0] = "second"
     assert executed() == ["a.ipynb", "b.ipynb"]
+    monkeypatch.setenv("RGPBOOK_EXECUTE", "b*")
+    assert executed() == ["b.ipynb"]
+    monkeypatch.delenv("RGPBOOK_EXECUTE")
+    assert executed() == ["a.ipynb", "b.ipynb"]  # stored outputs never pass for executed ones
     cells[tmp_path / "a.ipynb"] = "1 / 0"
     with pytest.raises(RuntimeError, match=r"(?s)a\.ipynb failed.*ZeroDivisionError"):
         executed()
