@@ -101,8 +101,7 @@ def relink(page: Path, notebook: Any, targets: Mapping[str, Target]) -> list[str
 def relinked_book() -> tuple[dict[Path, str], list[str]]:
     """The text that each page should have, and the links that lead nowhere."""
     book = {page: read(page) for page in all_pages()}
-    for page, notebook in book.items():
-        renumber(page, notebook)
+    renumber(book)
     targets = catalogue(book)
     unknown = [
         f"{page.name}: {label}" for page in book for label in relink(page, book[page], targets)

@@ -5,7 +5,7 @@ author writes ``?`` for a number. The paper's numbers have other forms, and are 
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
 from string import ascii_lowercase
@@ -21,18 +21,24 @@ _EQUATION = re.compile(r"(\\tag\{)(?:\?|\d+\.\d+)")
 _TITLE = re.compile(r"\A# (?:\d+\. )?")
 
 
-def renumber(page: Path, notebook: Any) -> None:
-    """Number everything in order. The welcome counts as chapter 0, and the reference as R."""
-    cells, (number, _) = prose_cells(notebook), number_and_slug(page)
-    chapter = "R" if page.parent.name == "reference" else number
-    if number:
-        cells[0].source = _TITLE.sub(f"# {number}. ", cells[0].source)
-    _count(cells, _STATEMENT, lambda k: f"{chapter}{ascii_lowercase[k]}")
-    for pattern in (_EXERCISE, _FIGURE, _EQUATION):
-        _count(cells, pattern, lambda k: f"{chapter}.{k + 1}")
+def renumber(pages: Mapping[Path, Any]) -> None:
+    """Number everything in order, in notebooks that are given in reading order.
+
+    The reference counts as one chapter, R, and the other pages without a number as chapter 0.
+    """
+    chapters: dict[str, list[Any]] = {}
+    for page, notebook in pages.items():
+        cells, (number, _) = prose_cells(notebook), number_and_slug(page)
+        if number:
+            cells[0].source = _TITLE.sub(f"# {number}. ", cells[0].source)
+        chapter = "R" if page.parent.name == "reference" else str(number)
+        chapters.setdefault(chapter, []).extend(cells)
+    for chapter, cells in chapters.items():
+        _number(cells, _STATEMENT, (f"{chapter}{letter}" for letter in ascii_lowercase))
+        for pattern in (_EXERCISE, _FIGURE, _EQUATION):
+            _number(cells, pattern, (f"{chapter}.{k}" for k in count(1)))
 
 
-def _count(cells: list[Any], pattern: re.Pattern[str], name: Callable[[int], str]) -> None:
-    counter = count()
+def _number(cells: list[Any], pattern: re.Pattern[str], names: Iterator[str]) -> None:
     for cell in cells:
-        cell.source = pattern.sub(lambda match: match[1] + name(next(counter)), cell.source)
+        cell.source = pattern.sub(lambda match: match[1] + next(names), cell.source)

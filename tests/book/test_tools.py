@@ -33,8 +33,17 @@ def test_the_books_own_items_are_numbered_in_order_and_the_papers_are_left_alone
         ":::{{admonition}} Theorem {}: C\n**Figure 2.** D\n**Figure {}.** E\n\\tag{{{}}}"
     )
     notebook = page(text.format("3. ", "?", "3a", "?", "3.4"))
-    renumber(HERE, notebook)
+    renumber({HERE: notebook})
     assert prose(notebook) == text.format("7. ", "7a", "7b", "7.1", "7.1")
+
+
+def test_pages_that_are_no_chapters_do_not_repeat_a_number():
+    names = ["0-a.ipynb", "0-b.ipynb", HERE.name, "reference/c.md", "reference/d.md"]
+    pages = {CHAPTERS / name: page("**Figure ?.** A") for name in names}
+    renumber(pages)
+    assert [prose(notebook) for notebook in pages.values()] == [
+        f"**Figure {number}.** A" for number in ("0.1", "0.2", "7.1", "R.1", "R.2")
+    ]
 
 
 @pytest.mark.parametrize(
