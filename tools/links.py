@@ -14,7 +14,7 @@ from typing import Any
 
 from rgpbook.atomic import write_whole
 from tools.numbering import OWN_KINDS, renumber
-from tools.pages import all_pages, as_text, number_and_slug, prose_cells, read
+from tools.pages import as_text, number_and_slug, prose_cells, read_book
 from tools.targets import Target, api_label, catalogue
 
 _PAPER_KINDS = "Definition|Proposition|Remark|Rule|Lemma|Problem|Algorithm|Table|Figure"
@@ -100,7 +100,7 @@ def relink(page: Path, notebook: Any, targets: Mapping[str, Target]) -> list[str
 
 def relinked_book() -> tuple[dict[Path, str], list[str]]:
     """The text that each page should have, and the links that lead nowhere."""
-    book = {page: read(page) for page in all_pages()}
+    book = read_book()
     renumber(book)
     targets = catalogue(book)
     unknown = [

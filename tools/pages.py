@@ -37,6 +37,11 @@ def read(page: Path) -> Any:
     return nbformat.reads(page.read_text(encoding="utf-8"), 4)
 
 
+def read_book() -> dict[Path, Any]:
+    """Every page as a notebook, in reading order."""
+    return {page: read(page) for page in all_pages()}
+
+
 def as_text(page: Path, notebook: Any) -> str:
     if page.suffix == ".md":
         return str(notebook.cells[0].source)

@@ -14,7 +14,7 @@ from rgpbook.atomic import write_whole
 from tools.execution import execute
 from tools.links import relink
 from tools.numbering import renumber
-from tools.pages import CHAPTERS, all_pages, as_text, notebooks, read
+from tools.pages import CHAPTERS, as_text, notebooks, read_book
 from tools.targets import catalogue
 
 METADATA = {
@@ -31,8 +31,9 @@ def refresh(source: Path) -> None:
     known = {page.stem: page for page in notebooks()}
     page = known.get(source.stem, CHAPTERS / f"{source.stem}.ipynb")
     notebook: Any = jupytext.read(source)
-    renumber({other: read(other) for other in all_pages()} | {page: notebook})
-    for label in relink(page, notebook, catalogue({page: notebook})):
+    book = read_book() | {page: notebook}
+    renumber(book)
+    for label in relink(page, notebook, catalogue(book)):
         print(f"  this link leads nowhere: {label}")
     execute(notebook, page.parent)
     # Fixed identifiers and metadata keep a chapter's diff to what really changed.
