@@ -34,22 +34,18 @@ def penalty_effects(records: Records, lam: float = min(LAMBDAS)) -> pd.DataFrame
     return pd.DataFrame(rows, columns=["beta", "sigma", "difference"], dtype=float)
 
 
-def printed_formula(records: Records) -> pd.DataFrame:
-    """Each whole grid that was run with the printed polar formula, as a line of a polar table.
+def printed_formula(records: Records, search: str = "fast") -> pd.DataFrame:
+    """Each whole grid with the printed polar formula and this search, as a line of a polar table.
 
     Columns that end in ``_stable`` are our usual polar entry, and those in ``_paper`` the printed
     one. ``drift`` is the largest entry of XᵀX − I at the end of any run.
     """
     design = design_of(records.runs)
-    rows = [
-        (table, replace(row, retraction="polar-printed"))
-        for table in design.tables
-        for row in design.rows(table)
-        if row.retraction == "polar"
-    ]
+    polar = [(n, row) for n in design.tables for row in design.rows(n) if row.retraction == "polar"]
+    rows = [(n, replace(row, retraction="polar-printed", search=search)) for n, row in polar]
     rows = [(n, row) for n, row in rows if all(point in records.outcomes for point in grid(row))]
     drifting = _with_drift(rows, records).assign(retraction="polar")
-    stable = _with_drift([(n, replace(row, retraction="polar")) for n, row in rows], records)
+    stable = _with_drift(polar, records)
     both = drifting.merge(stable[stable.runs == len(GRID)], on=ROW, suffixes=("", "_stable"))
     return both.merge(printed_tables(), "left", on=ROW, suffixes=("", "_paper"))
 

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import pandas as pd
 from scipy.stats import ttest_1samp
 
-from rgpbook.experiments.design import BETAS, GRID, PAPER, design_of, grid, is_distinct
+from rgpbook.experiments.design import BETAS, GRID, PAPER, grid, is_distinct
 from rgpbook.experiments.record import Outcome
 from rgpbook.experiments.spec import Spec
 from rgpbook.experiments.store import Records
 from rgpbook.experiments.tables import printed_tables
 from rgpbook.lab.scorecard import leads
 
-Value = TypeVar("Value")
 _POINT = ["dataset", "mask_rate", "beta", "sigma", "s"]
 
 
@@ -74,6 +73,12 @@ def scans_beside_fast(points: Iterable[Spec], outcomes: Mapping[Spec, Outcome]) 
     return pd.DataFrame(lines, columns=["routine", "beta", *columns])
 
 
+def polar_scan_leads(records: Records) -> pd.Series:
+    """Feasible Direction's lead at each point of ``Design.polar_scan_rows``, averaged over λ."""
+    pairs = finished_pairs(PAPER.polar_scan_rows(), records.outcomes)
+    return (pairs.benchmark - pairs.main).groupby([pairs[name] for name in _POINT]).mean()
+
+
 def polar_scan_test(records: Records) -> DriftTest | None:
     """The test that ``Design.polar_scan_rows`` fixes, or None until all its runs are on record.
 
@@ -82,8 +87,7 @@ def polar_scan_test(records: Records) -> DriftTest | None:
     rows = PAPER.polar_scan_rows()
     if not all(point in records.outcomes for row in rows for point in grid(row)):
         return None
-    pairs = finished_pairs(rows, records.outcomes)
-    lead = pairs.eval("benchmark - main").groupby([pairs[name] for name in _POINT]).mean()
+    lead = polar_scan_leads(records)
     settings = pd.DataFrame(
         {(row.dataset, row.split, row.mask, "polar", row.rank) for row in rows},
         columns=["dataset", "split", "mask_rate", "retraction", "rank"],
@@ -92,9 +96,3 @@ def polar_scan_test(records: Records) -> DriftTest | None:
     p = float(ttest_1samp(lead, 0, alternative="greater").pvalue)
     explains = bool(p < 0.05 and lead.mean() >= printed / 2)
     return DriftTest(len(lead), float(lead.mean()), float(printed), p, explains)
-
-
-def without_polar_scan(by_spec: Mapping[Spec, Value]) -> dict[Spec, Value]:
-    """All but the unfinished experiment of :func:`polar_scan_test`, which no chapter uses."""
-    unused = {point for row in design_of(by_spec).polar_scan_rows() for point in grid(row)}
-    return {spec: value for spec, value in by_spec.items() if spec not in unused}

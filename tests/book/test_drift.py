@@ -1,6 +1,5 @@
 """The comparisons of runs with the printed polar formula, on made-up outcomes."""
 
-from dataclasses import replace
 from statistics import stdev
 from types import SimpleNamespace
 
@@ -51,8 +50,3 @@ def test_there_is_no_verdict_while_a_run_is_missing():
     records = records_with_lead(3e-4)
     del records.outcomes[SCAN_POINTS[-1]]
     assert drift.polar_scan_test(records) is None
-
-
-def test_only_the_unfinished_experiment_is_left_out():
-    others = [*PAPER.scan_sample(), *PAPER.ball_scans(), replace(SCAN_POINTS[0], retraction="qr")]
-    assert list(drift.without_polar_scan(dict.fromkeys(SCAN_POINTS + others))) == others

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from rgpbook.experiments.design import PAPER, TABLE_OF_FIGURE
+from rgpbook.experiments.design import PAPER, QUICK, TABLE_OF_FIGURE, grid
 from rgpbook.experiments.store import Records
 from rgpbook.experiments.t_tests import table_7
 from rgpbook.experiments.tables import ROW, printed_tables
@@ -129,3 +129,15 @@ def test_the_controls_use_only_whole_grids(quick_records):
     point = next(spec for spec in records.outcomes if spec.retraction == "polar-printed")
     del records.outcomes[replace(point, beta=0.75)]
     assert len(controls.printed_formula(records)) == len(whole) - 1
+
+
+def test_the_controls_keep_the_two_searches_apart(quick_records):
+    records = Records(quick_records)
+    row = QUICK.polar_scan_rows()[0]
+    records.outcomes = {s: o for s, o in records.outcomes.items() if s.search == "fast"}
+    for point in grid(row):
+        stable = records.outcomes[replace(point, retraction="polar", search="fast")]
+        records.outcomes[point] = replace(stable, rmse=stable.rmse + 0.01)
+    (line,) = controls.printed_formula(records, "scan").itertuples()
+    assert (line.rank, line.routine) == (row.rank, row.routine)
+    assert line.mean_rmse - line.mean_rmse_stable == pytest.approx(0.01)
