@@ -8,6 +8,7 @@ import yaml
 import rgpbook as rgp
 from tests.book import rules
 from tools import api
+from tools.execution import execute
 from tools.glossary import spellings
 from tools.links import relinked_book
 from tools.pages import API_PAGE, CHAPTERS, ROOT, all_pages, notebooks, number_and_slug, prose, read
@@ -44,6 +45,17 @@ def test_every_cell_was_executed_in_order_and_is_compared(page):
 def test_a_notebook_keeps_the_house_rules(page):
     applied = rules.FOR_EVERY_NOTEBOOK + (rules.FOR_CHAPTERS if page in NUMBERED else [])
     assert [fault for rule in applied for fault in rule(BOOK[page])] == []
+
+
+@pytest.mark.parametrize("name", ["4-21-t-tests", "4-22-meaning"])
+def test_a_chapter_runs_on_a_readers_records_that_lack_its_experiments(
+    name, quick_records, monkeypatch
+):
+    monkeypatch.setenv("RGPBOOK_RECORDS", str(quick_records))
+    notebook = read(CHAPTERS / f"{name}.ipynb")
+    execute(notebook, CHAPTERS)
+    outputs = [output for cell in rules.code_cells(notebook) for output in cell.outputs]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
 
 
 def test_numbers_and_links_are_current():
