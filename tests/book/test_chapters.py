@@ -11,10 +11,20 @@ from tools import api
 from tools.execution import execute
 from tools.glossary import spellings
 from tools.links import relinked_book
-from tools.pages import API_PAGE, CHAPTERS, ROOT, all_pages, notebooks, number_and_slug, prose, read
+from tools.pages import (
+    API_PAGE,
+    CHAPTERS,
+    ROOT,
+    all_pages,
+    notebooks,
+    number_and_slug,
+    prose,
+    read,
+    read_book,
+)
 from tools.targets import catalogue
 
-BOOK = {page: read(page) for page in all_pages()}
+BOOK = read_book()
 NUMBERED = [page for page in notebooks() if number_and_slug(page)[0]]
 TARGETS = catalogue()
 PAPER = {
