@@ -73,9 +73,9 @@ def scans_beside_fast(points: Iterable[Spec], outcomes: Mapping[Spec, Outcome]) 
     return pd.DataFrame(lines, columns=["routine", "beta", *columns])
 
 
-def polar_scan_leads(records: Records) -> pd.Series:
-    """Feasible Direction's lead at each point of ``Design.polar_scan_rows``, averaged over λ."""
-    pairs = finished_pairs(PAPER.polar_scan_rows(), records.outcomes)
+def grid_point_leads(rows: Iterable[Spec], outcomes: Mapping[Spec, Outcome]) -> pd.Series:
+    """Feasible Direction's lead at each grid point of :func:`finished_pairs`, averaged over λ."""
+    pairs = finished_pairs(rows, outcomes)
     return (pairs.benchmark - pairs.main).groupby([pairs[name] for name in _POINT]).mean()
 
 
@@ -87,7 +87,7 @@ def polar_scan_test(records: Records) -> DriftTest | None:
     rows = PAPER.polar_scan_rows()
     if not all(point in records.outcomes for row in rows for point in grid(row)):
         return None
-    lead = polar_scan_leads(records)
+    lead = grid_point_leads(rows, records.outcomes)
     settings = pd.DataFrame(
         {(row.dataset, row.split, row.mask, "polar", row.rank) for row in rows},
         columns=["dataset", "split", "mask_rate", "retraction", "rank"],
